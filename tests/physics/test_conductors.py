@@ -53,6 +53,13 @@ def test_sphere_matches_mne(dtype):
     assert relative_error(ours, theirs).max() < 1e-4
 
 
+def test_single_precision_holds_for_a_source_a_centimetre_from_a_sensor():
+    sensors = cap()
+    points = sensors.positions * (1 - 0.01 / np.linalg.norm(sensors.positions, axis=1, keepdims=True))
+    theirs = mne_fields(sensors, points, mne.make_sphere_model((0, 0, 0), None, verbose="error"))
+    assert relative_error(Sphere(sensors, np.zeros(3)).fields(points.astype(np.float32)), theirs).max() < 1e-4
+
+
 def test_single_shell_is_closer_to_mne_bem_than_the_sphere(skull, around_skull, inside_skull):
     coarse = mne.bem._ico_downsample(skull, 4)
     coarse.update(id=skull["id"], sigma=0.3, coord_frame=skull["coord_frame"])

@@ -7,7 +7,7 @@ from scipy.special import eval_legendre
 from support import cap, point_info
 
 from onscalp.physics.geometry import unit
-from onscalp.physics.harmonics import external_basis, internal_basis, solid_harmonics
+from onscalp.physics.harmonics import external_basis, harmonic_slopes, internal_basis, solid_harmonics
 
 
 @given(st.integers(0, 2**16))
@@ -28,3 +28,13 @@ def test_each_degree_spans_what_mne_computes():
         for degree in range(1, order + 1):
             columns = slice(degree**2 - 1, (degree + 1) ** 2 - 1)
             assert subspace_angles(ours(sensors, origin, order)[:, columns], part[:, columns]).max() < 1e-6
+
+
+@given(st.integers(0, 2**16), st.integers(1, 16))
+def test_slopes_are_the_derivatives_of_the_harmonics(seed, order):
+    points, directions = np.random.default_rng(seed).uniform(-0.6, 0.6, (2, 5, 3))
+    by_complex_step = solid_harmonics(points + 1e-30j * directions, order)[1:].imag / 1e-30
+    for kind, error in ((np.float64, 1e-12), (np.float32, 2e-5)):
+        slopes = harmonic_slopes(points.astype(kind), directions, order)
+        assert slopes.dtype == kind
+        np.testing.assert_allclose(slopes, by_complex_step, atol=error)

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from onscalp.physics.geometry import tangents
+from onscalp.physics.geometry import across, tangents
 from onscalp.physics.sensors import SensorArray
 
 MU0_OVER_4PI = 1e-7
 # Arrays of this many values stay in the processor's cache from one operation to the next.
-_CACHED_VALUES = 48_000
+_CACHED_VALUES = 64_000
 
 
 class Conductor(ABC):
@@ -58,55 +58,82 @@ class Sphere(Conductor):
         return self.fields_along(points, np.eye(3, dtype=points.dtype)[:, None])
 
     def strong_fields(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        offsets = points - self.centre.astype(points.dtype)
-        directions = tangents(offsets / (np.linalg.norm(offsets, axis=1, keepdims=True) + 1e-12))
+        directions = across(self.offsets(points))
         return directions, self.fields_along(points, directions)
 
-    def fields_along(self, points: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        """Readings (d, source, channel) of dipoles along (d, source, 3) directions.
+    def strong_fields_through(self, points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        return self.fields_along(points, across(self.offsets(points)), matrix)
+
+    def offsets(self, points: np.ndarray) -> np.ndarray:
+        """From the centre, stored a coordinate at a time: NumPy is slow along rows of three."""
+        return np.subtract(points, self.centre.astype(points.dtype), order="F")
+
+    def fields_along(
+        self, points: np.ndarray, directions: np.ndarray, matrix: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Readings (d, source, channel) of dipoles along (d, source, 3) directions, times any `matrix`.
 
         With source r, coil R, normal e, A = R - r and a = |A|, Sarvas's formula is
         B.e = mu0/4pi (q x r) . (e - R (grad F . e) / F) / F. In units of |R|, F = a^2 + a A.R and
-        (grad F . e) / F = A.e / a^2 + (a (A.e + R.e) + A.e + a^2 R.e) / F.
-        What is linear in (r, 1, r^2) comes from thin matrix products, and the rest is done in place.
+        grad F . e = 2 A.e + a^2 R.e + (A.e A.R + a^2 (A.e + R.e)) / a.
+        What is polynomial in r comes from thin matrix products, and the rest is done in place.
         """
-        dtype, coils = points.dtype, len(self.sensors.points)
-        r = points - self.centre.astype(dtype)
-        extended = np.c_[r, np.ones(len(r), dtype), (r * r).sum(axis=1)]
-        arms = np.cross(directions, r)
-        linear, normal, coil = (factor.astype(dtype) for factor in self._factors)
-        fields = np.empty((len(arms), len(r), coils), dtype)
+        dtype, coils, offsets = points.dtype, len(self.sensors.points), self.offsets(points)
+        arms, monomials = _cross(directions, offsets), _monomials(offsets)
+        squared, along_coil, plain, over_a, normal, coil = self._factors[dtype]
         step = max(_CACHED_VALUES // coils, 16)
-        for start in range(0, len(r), step):
+        width = len(self.sensors) if matrix is None else matrix.shape[1]
+        fields = np.empty((len(arms), len(points), width), dtype)
+        scratch = np.empty((4, min(step, len(points)), coils), dtype)
+        for start in range(0, len(points), step):
             part = slice(start, start + step)
-            squared, f, slope, rising, rest = extended[part] @ linear
-            slope /= squared
-            f *= (a := np.sqrt(squared))
-            f += squared
-            np.divide(1, f, out=f)
-            rising *= a
-            rising += rest
-            rising *= f
-            slope += rising
+            r, cubic = monomials[part, : len(squared)], monomials[part]
+            a, f, slope, spare = scratch[:, : len(r)]
+            np.sqrt(np.matmul(r, squared, out=spare), out=a)
+            np.multiply(np.matmul(r, along_coil, out=f), a, out=f)
+            f += spare
+            np.divide(np.matmul(cubic, over_a, out=slope), a, out=slope)
+            slope += np.matmul(r, plain, out=spare)
+            slope /= f
             for arm, own in zip(arms[:, part], fields[:, part], strict=True):
-                np.matmul(arm, coil, out=a)
-                a *= slope
-                np.matmul(arm, normal, out=rest)
-                rest -= a
-                np.multiply(rest, f, out=own)
-        return self.sensors.combine(fields)
+                np.multiply(np.matmul(arm, coil, out=a), slope, out=a)
+                np.subtract(np.matmul(arm, normal, out=spare), a, out=spare)
+                readings = self.sensors.combine(np.divide(spare, f, out=spare))
+                if matrix is None:
+                    own[:] = readings
+                else:
+                    np.matmul(readings, matrix, out=own)
+        return fields
 
     @cached_property
-    def _factors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _factors(self) -> dict[np.dtype, list[np.ndarray]]:
+        """Each coil's coefficients of the `_monomials` of r, and of q x r, in both precisions."""
         offsets, normal = (self.sensors.points - self.centre).T, self.sensors.normals.T
         radius = np.linalg.norm(offsets, axis=0)
         coil, one, zero = offsets / radius, np.ones_like(radius), np.zeros_like(radius)
-        outward = (coil * normal).sum(axis=0)
-        squared = np.vstack([-2 * coil / radius, one, radius**-2])
-        along_coil, along_normal = (
-            np.vstack([-coil / radius, one, zero]),
-            np.vstack([-normal / radius, outward, zero]),
+        # A.R = 1 + c.r, A.e = outward + n.r and a^2 = 1 + 2 c.r + k r^2.
+        outward, c, n, k = (coil * normal).sum(axis=0), -coil / radius, -normal / radius, radius**-2
+        squared, along_coil = np.vstack([2 * c, one, k]), np.vstack([c, one, zero])
+        plain = 2 * np.vstack([n, outward, zero]) + squared * outward
+        mixed = c * np.roll(n, -1, axis=0) + n * np.roll(c, -1, axis=0)
+        over_a = np.vstack(
+            [2 * n + 5 * outward * c, 3 * outward, 2 * outward * k, 3 * c * n, 3 * mixed, n * k]
         )
-        rising = np.vstack([-normal / radius, 2 * outward, zero])
-        linear = np.stack([squared, along_coil, along_normal, rising, along_normal + squared * outward])
-        return linear, normal * MU0_OVER_4PI / radius**3, coil * MU0_OVER_4PI / radius**3
+        scale = MU0_OVER_4PI / radius**3
+        factors = squared, along_coil, plain, over_a, normal * scale, coil * scale
+        return {
+            np.dtype(kind): [f.astype(kind, order="C") for f in factors] for kind in (np.float32, np.float64)
+        }
+
+
+def _monomials(points: np.ndarray) -> np.ndarray:
+    x, y, z = points.T
+    r2 = x * x + y * y + z * z
+    first = x, y, z, np.ones_like(x), r2
+    return np.array([*first, x * x, y * y, z * z, x * y, y * z, z * x, x * r2, y * r2, z * r2]).T
+
+
+def _cross(directions: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """A coordinate at a time, which `np.cross` is not."""
+    (u, v, w), (x, y, z) = directions.transpose(2, 0, 1), points.T
+    return np.array([v * z - w * y, w * x - u * z, u * y - v * x], points.dtype).transpose(1, 2, 0)

@@ -29,8 +29,13 @@ def tangents(directions: np.ndarray) -> np.ndarray:
     sign = np.copysign(np.ones_like(z), z)
     a = -1 / (sign + z)
     b = x * y * a
-    first = np.stack([1 + sign * x * x * a, sign * b, -sign * x], axis=-1)
-    return np.stack([first, np.stack([b, sign + y * y * a, -y], axis=-1)])
+    return np.array([[1 + sign * x * x * a, sign * b, -sign * x], [b, sign + y * y * a, -y]]).mT
+
+
+def across(vectors: np.ndarray) -> np.ndarray:
+    """The `tangents` of (n, 3) vectors of any length."""
+    x, y, z = vectors.T
+    return tangents(vectors / (np.sqrt(x * x + y * y + z * z) + 1e-12)[:, None])
 
 
 def vertex_areas(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from onscalp.physics.geometry import unit
+from onscalp.physics.geometry import tangents, unit
 from onscalp.physics.sensors import SensorArray
 
 
@@ -41,45 +41,54 @@ def solid_harmonics(points: np.ndarray, order: int) -> np.ndarray:
     return out
 
 
-def _gradient_matrices(order: int) -> np.ndarray:
-    """Matrices D with d/dx_k solid_harmonics(order) = D[k] @ solid_harmonics(order - 1).
-
-    The derivative of a harmonic is a harmonic of the next lower degree. Its coefficients follow to rounding
-    from complex-step derivatives at a few points.
-    """
-    points = unit(np.random.default_rng(0).standard_normal((8 * order + 8, 3)))
-    values, step = solid_harmonics(points, order), 1e-30
-    matrices = np.zeros((3, (order + 1) ** 2, order**2))
-    for axis in range(3):
-        slopes = solid_harmonics(points + 1j * step * np.eye(3)[axis], order).imag / step
-        for degree in range(1, order + 1):
-            own, lower = slice(degree**2, (degree + 1) ** 2), slice((degree - 1) ** 2, degree**2)
-            matrices[axis, own, lower] = np.linalg.lstsq(values[lower].T, slopes[own].T, rcond=None)[0].T
-    return matrices
-
-
 def harmonic_slopes(points: np.ndarray, directions: np.ndarray, order: int) -> np.ndarray:
     """direction . grad(r^l Y_lm) for degrees 1 to `order`: (..., harmonic, n) for (..., n, 3) directions."""
-    # By Euler's theorem a harmonic is its own slope along r / l, so each degree gives the next its values.
-    along = np.concatenate([points[None], directions.reshape(-1, *points.shape)], dtype=points.dtype)
-    along = np.ascontiguousarray(along.transpose(0, 2, 1))
-    slopes = np.empty((len(along), harmonic_count(order), len(points)), points.dtype)
-    lower = np.ones((1, len(points)), points.dtype)
-    for degree, matrix in enumerate(_degree_steps(order, points.dtype), 1):
-        own = slopes[:, degree**2 - 1 : harmonic_count(degree)]
-        np.einsum("khn,dkn->dhn", (matrix @ lower).reshape(3, -1, len(points)), along, out=own)
-        lower = own[0]
-    return slopes[1:].reshape(*directions.shape[:-2], *slopes.shape[1:])
+    return from_sectoral(order).astype(points.dtype) @ sectoral_slopes(points, directions, order)
+
+
+def sectoral_slopes(points: np.ndarray, directions: np.ndarray, order: int) -> np.ndarray:
+    """Slopes (..., term, n) of harmonics that are cheaper than the usual ones, and span the same space.
+
+    If k = u + iv for perpendicular unit vectors, (k . r)^l / l is harmonic, and each degree's slope is the
+    last one's times k . r. Degree l has the real parts for l + 1 such vectors, then the imaginary parts.
+    """
+    vectors = _null_vectors(order).astype(np.result_type(points, np.complex64))
+    factors, current = vectors @ points.T, vectors @ directions.astype(points.dtype, copy=False).mT
+    slopes = np.empty((*current.shape[:-2], order * (order + 3), len(points)), points.dtype)
+    for degree in range(1, order + 1):
+        if degree > 1:
+            current *= factors
+        own, count = slopes[..., _sectoral_terms(degree), :], degree + 1
+        own[..., :count, :], own[..., count:, :] = current.real[..., :count, :], current.imag[..., :count, :]
+    return slopes
 
 
 @cache
-def _degree_steps(order: int, dtype: np.dtype) -> list[np.ndarray]:
-    """For each degree l, its three derivatives in terms of (l - 1) times the harmonics of degree l - 1."""
-    matrices = _gradient_matrices(order)
-    return [
-        (np.concatenate(matrices[:, k**2 : (k + 1) ** 2, (k - 1) ** 2 : k**2]) / max(k - 1, 1)).astype(dtype)
-        for k in range(1, order + 1)
-    ]
+def from_sectoral(order: int) -> np.ndarray:
+    """The matrix (harmonic, term) that turns `sectoral_slopes` into `harmonic_slopes`."""
+    points = unit(np.random.default_rng(0).standard_normal((8 * order + 8, 3)))
+    # By Euler's theorem, a harmonic's slope along r is l times its value.
+    values, slopes = solid_harmonics(points, order)[1:], sectoral_slopes(points, points, order)
+    matrix = np.zeros((len(values), len(slopes)))
+    for degree in range(1, order + 1):
+        own, terms = slice(degree**2 - 1, harmonic_count(degree)), _sectoral_terms(degree)
+        matrix[own, terms] = degree * values[own] @ np.linalg.pinv(slopes[terms], 1e-9)
+    return matrix
+
+
+def _sectoral_terms(degree: int) -> slice:
+    return slice((degree - 1) * (degree + 2), degree * (degree + 3))
+
+
+@cache
+def _null_vectors(order: int) -> np.ndarray:
+    """Each axis lies as far as it can from those before, so that every degree is well conditioned."""
+    candidates = unit(np.random.default_rng(0).standard_normal((500, 3)))
+    axes = candidates[:1]
+    for _ in range(order):
+        axes = np.vstack([axes, candidates[np.abs(candidates @ axes.T).max(axis=1).argmin()]])
+    first, second = tangents(axes)
+    return first + 1j * second
 
 
 def external_basis(sensors: SensorArray, origin: np.ndarray, order: int) -> np.ndarray:

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from onscalp.physics.conductors import Conductor, Sphere, weakest_directions
-from onscalp.physics.geometry import fit_sphere, tangents, vertex_areas
-from onscalp.physics.harmonics import harmonic_slopes, solid_harmonics
+from onscalp.physics.geometry import across, fit_sphere, vertex_areas
+from onscalp.physics.harmonics import from_sectoral, sectoral_slopes, solid_harmonics
 from onscalp.physics.sensors import SensorArray
 
 _WEAK_DEGREE = 5
@@ -33,7 +33,8 @@ class SingleShell(Conductor):
             tests[:, part] @ self._sphere.fields_along(vertices[part], areas[None, part])[0]
             for part in (slice(start, start + 512) for start in range(0, len(vertices), 512))
         )
-        self._coefficients = np.linalg.solve(tests @ harmonic_slopes(scaled, areas, order).T, outflow)
+        terms = from_sectoral(order).T
+        self._coefficients = terms @ np.linalg.solve(tests @ self._slopes(vertices, areas) @ terms, outflow)
         self._surface = vertices
 
     def fields(self, points: np.ndarray) -> np.ndarray:
@@ -47,7 +48,7 @@ class SingleShell(Conductor):
 
     def strong_fields_through(self, points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         directions = self._strong_directions(points)
-        fields = self._sphere.fields_along(points, directions) @ matrix
+        fields = self._sphere.fields_along(points, directions, matrix)
         fields -= self._slopes(points, directions) @ (self._coefficients.astype(points.dtype) @ matrix)
         return fields
 
@@ -57,30 +58,28 @@ class SingleShell(Conductor):
         return fields
 
     def _slopes(self, points: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        return harmonic_slopes(self._scaled(points), directions, self._order).transpose(0, 2, 1)
+        return sectoral_slopes(self._scaled(points), directions, self._order).mT
 
     def _scaled(self, points: np.ndarray) -> np.ndarray:
-        return ((points - self._sphere.centre) / self._radius).astype(points.dtype)
+        return self._sphere.offsets(points) / self._radius
 
     def _strong_directions(self, points: np.ndarray) -> np.ndarray:
-        weak = _polynomials(self._scaled(points)) @ self._weak_field.astype(points.dtype)
-        return tangents(weak / (np.linalg.norm(weak, axis=1, keepdims=True) + 1e-12))
+        return across((self._weak_field.astype(points.dtype) @ _polynomials(self._scaled(points))).T)
 
     @cached_property
     def _weak_field(self) -> np.ndarray:
         """The weakest direction turns smoothly, like a sphere's radius, so a polynomial follows it."""
         rng, middle = np.random.default_rng(0), self._surface.mean(axis=0)
-        points = middle + (rng.choice(self._surface, 2000) - middle) * 0.95 * rng.uniform(size=(2000, 1)) ** (
-            1 / 3
-        )
+        rays = rng.choice(self._surface, 2000) - middle
+        points = middle + rays * 0.95 * rng.uniform(size=(len(rays), 1)) ** (1 / 3)
         weak = weakest_directions(self.fields(points) * self.sensors.to_tesla)
         outward = weak * ((points - middle) * weak).sum(axis=1, keepdims=True)
-        return np.linalg.lstsq(_polynomials(self._scaled(points)), outward, rcond=None)[0]
+        return np.linalg.lstsq(_polynomials(self._scaled(points)).T, outward, rcond=None)[0].T
 
 
 def _polynomials(points: np.ndarray) -> np.ndarray:
-    """Every monomial (n, term) of (n, 3) points up to `_WEAK_DEGREE`."""
+    """Every monomial (term, n) of (n, 3) points up to `_WEAK_DEGREE`."""
     powers = np.ones((_WEAK_DEGREE + 1, 3, len(points)), points.dtype)
     for power in range(_WEAK_DEGREE):
         np.multiply(powers[power], points.T, out=powers[power + 1])
-    return (powers[_POWERS[0], 0] * powers[_POWERS[1], 1] * powers[_POWERS[2], 2]).T
+    return powers[_POWERS[0], 0] * powers[_POWERS[1], 1] * powers[_POWERS[2], 2]

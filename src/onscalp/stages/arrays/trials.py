@@ -155,7 +155,8 @@ class Trial:
             *misplaced or (self._conditions.shift, self._conditions.turn)
         )
         beamformer = Beamformer(joint[1:, 1:], regularisation=0.0)
-        filters, noise = beamformer.filters(fields)
+        filters = beamformer.filters(fields)
+        noise = beamformer.noise_power(filters)
         # With no regularisation the whitened covariance is a multiple of the identity.
         peak = int((np.einsum("fsr,fsr->s", filters, filters) / noise).argmax())
         at_peak = fields[:, [peak]].astype(float)

@@ -43,8 +43,7 @@ class Beamformer:
         if loaded[-1] <= 1e-14 * loaded[0]:
             raise InputError(
                 "The covariance is singular: there are too few trials, or the file was cleaned in a way "
-                "that it "
-                "does not record. Set the analysis's regularisation to a number, such as 0.01."
+                "that it does not record. Set the analysis's regularisation to a number, such as 0.01."
             )
         self.loading_fraction = float(loading / values[0])
         whitener = vectors.T * np.sqrt(loaded[-1] / loaded)[:, None]
@@ -53,7 +52,7 @@ class Beamformer:
             np.dtype(kind): np.ascontiguousarray((whitener @ self.space.from_fields).T * _FIELD_SCALE, kind)
             for kind in (np.float32, np.float64)
         }
-        self._noise_gains = loaded[-1] / loaded
+        self._gains = np.c_[np.ones(len(loaded)), loaded[-1] / loaded]
 
     def whiten_data(self, data: np.ndarray) -> np.ndarray:
         """Cleaned (channel, time) data in the coordinates of `filters`, in units of the sensor noise."""
@@ -62,32 +61,33 @@ class Beamformer:
     def whiten_covariance(self, covariance: np.ndarray) -> np.ndarray:
         return self.whiten_data(self.whiten_data(covariance).T)
 
-    def filters(self, fields: np.ndarray, vector: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Whitened weights for (2, source, channel) fields, and the noise power (source,) that they pass.
+    def filters(self, fields: np.ndarray, vector: bool = False) -> np.ndarray:
+        """Whitened weights for (2, source, channel) fields.
 
         Scalar weights are (1, source, rank), at the best orientation. Vector weights are (2, source, rank),
         each blind to the other's direction (Van Veen 1997). Their gain is arbitrary: use ratios of powers.
         """
         return self._filters(self._whiten_fields(fields), vector)
 
-    def filters_at(
-        self, points: np.ndarray, conductor: Conductor, vector: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def filters_at(self, points: np.ndarray, conductor: Conductor, vector: bool = False) -> np.ndarray:
         """The same for (source, 3) points, without forming their lead fields on the channels."""
         return self._filters(conductor.strong_fields_through(points, self._from_fields[points.dtype]), vector)
+
+    def noise_power(self, filters: np.ndarray) -> np.ndarray:
+        """What `filters` pass of the sensor noise, as (source,)."""
+        # From the 2 x 2 form this would cancel to nothing at a very strong source.
+        return (np.square(filters) @ self._gains[:, 1].astype(filters.dtype)).sum(axis=0)
 
     def _whiten_fields(self, fields: np.ndarray) -> np.ndarray:
         return fields @ self._from_fields[fields.dtype]
 
-    def _filters(self, z: np.ndarray, vector: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _filters(self, z: np.ndarray, vector: bool) -> np.ndarray:
         signal, noise = self._forms(z)
         if vector:
             mixing = np.array([[signal[2], -signal[1]], [-signal[1], signal[0]]]) / (signal[0] + signal[2])
         else:
             mixing = _leading_direction(signal, noise)[None]
-        filters = np.einsum("fds,dsr->fsr", mixing, z)
-        # From the 2 x 2 form this would cancel to nothing at a very strong source.
-        return filters, (np.square(filters) @ self._noise_gains.astype(z.dtype)).sum(axis=0)
+        return np.einsum("fds,dsr->fsr", mixing, z)
 
     def orientations(self, fields: np.ndarray) -> np.ndarray:
         """The unit mixture (2, source) of (2, source, channel) fields with the best output SNR."""
@@ -100,8 +100,13 @@ class Beamformer:
 
     def _forms(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The entries 00, 01, 11 of each source's 2 x 2 matrices l' C^-1 l and l' C^-2 l."""
-        weights = np.c_[np.ones(len(self._noise_gains)), self._noise_gains].astype(z.dtype)
-        forms = np.stack([(z[i] * z[j]) @ weights for i, j in ((0, 0), (0, 1), (1, 1))])
+        gains, product, forms = (
+            self._gains.astype(z.dtype),
+            np.empty_like(z[0]),
+            np.empty((3, z.shape[1], 2), z.dtype),
+        )
+        for form, (i, j) in zip(forms, ((0, 0), (0, 1), (1, 1)), strict=True):
+            np.matmul(np.multiply(z[i], z[j], out=product), gains, out=form)
         return forms[..., 0], forms[..., 1]
 
 
@@ -115,5 +120,6 @@ def _leading_direction(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     m10, m11 = b[0] * a[1] - b[1] * a[0], b[0] * a[2] - b[1] * a[1]
     half = (m00 - m11) / 2
     root = np.sqrt((half * half + m01 * m10).clip(0))
-    direction = np.where(half >= 0, [half + root + 1e-100, m10], [m01, root - half])
-    return (direction / np.hypot(*direction)).astype(kind)
+    positive = half >= 0
+    x, y = np.where(positive, half + root + 1e-100, m01), np.where(positive, m10, root - half + 1e-100)
+    return (np.array([x, y]) / np.sqrt(x * x + y * y)).astype(kind)

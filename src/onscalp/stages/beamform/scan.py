@@ -17,12 +17,13 @@ BLOCK = 2048
 
 
 def contrast_powers(
-    statistic: Statistic, active: np.ndarray, control: np.ndarray, noise: np.ndarray
+    statistic: Statistic, active: np.ndarray, control: np.ndarray, noise: Callable[[], np.ndarray]
 ) -> np.ndarray:
     """The map's value from projected powers. A silent source, such as a sphere's centre, gives 0."""
-    scale = {"control": 2 * control, "mean": (active + control) / 2, "noise": 2 * noise, "pseudo_z": noise}[
-        statistic
-    ]
+    if statistic in ("control", "mean"):
+        scale = 2 * control if statistic == "control" else (active + control) / 2
+    else:
+        scale = 2 * noise() if statistic == "noise" else noise()
     change = active if statistic == "pseudo_z" else active - control
     return np.divide(change, scale, out=np.zeros_like(change), where=scale > 0)
 
@@ -54,15 +55,17 @@ class Imager:
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
         """Values (source,) for (2, source, channel) lead fields."""
-        return self._values(*self._beamformer.filters(fields, self._vector))
+        return self._values(self._beamformer.filters(fields, self._vector))
 
     def at(self, points: np.ndarray, conductor: Conductor) -> np.ndarray:
-        return self._values(*self._beamformer.filters_at(points, conductor, self._vector))
+        return self._values(self._beamformer.filters_at(points, conductor, self._vector))
 
-    def _values(self, filters: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def _values(self, filters: np.ndarray) -> np.ndarray:
         outputs = filters @ self._basis.astype(filters.dtype)
         active, control = (np.square(outputs, out=outputs) @ self._shares.astype(filters.dtype)).sum(axis=0).T
-        return contrast_powers(self._statistic, active, control, noise)
+        return contrast_powers(
+            self._statistic, active, control, lambda: self._beamformer.noise_power(filters)
+        )
 
 
 def scan(imager: Imager, conductor: Conductor, points: np.ndarray, threads: int = 1) -> np.ndarray:

@@ -119,10 +119,10 @@ class PermutationTest:
         signs[:, 0] = 1
 
         def work(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            filters, noise = self.beamformer.filters_at(block, conductor, self.vector)
+            filters = self.beamformer.filters_at(block, conductor, self.vector)
             shares, total = self.swaps.powers(filters)
             by_noise = self.statistic in ("noise", "pseudo_z") or self.swaps.averaged
-            scale = (noise if by_noise else total)[:, None]
+            scale = (self.beamformer.noise_power(filters) if by_noise else total)[:, None]
             values = np.divide(shares, scale, out=np.zeros_like(shares), where=scale > 0) @ signs
             extremes = self._strength(np.stack([values.min(axis=0), values.max(axis=0)]), by_noise)
             return self._strength(values[:, 0], by_noise), extremes.max(axis=0)
