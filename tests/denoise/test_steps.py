@@ -25,7 +25,8 @@ from support import cap
 from onscalp.errors import InputError
 from onscalp.stages.denoise.probes import signal_kept
 from onscalp.stages.denoise.projections import room_covariance
-from onscalp.stages.denoise.series import Series, bridged, even_windows, windowed
+from onscalp.stages.denoise.series import Series, bridged
+from onscalp.stages.denoise.windows import even_windows, windowed
 from onscalp.study.cleaning.recipe import Room, clean_array
 
 SENSORS = cap()

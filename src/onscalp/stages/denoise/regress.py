@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from onscalp.errors import InputError
-from onscalp.stages.denoise.series import Series, Span, bridged, outside, runs_s, windowed
+from onscalp.stages.denoise.series import Series, Span, bridged, outside, runs_s
 from onscalp.stages.denoise.stream import Stream
+from onscalp.stages.denoise.windows import windowed
 
 _PIECE_S = 10.0
 _FADE_S = 0.2

@@ -1,9 +1,7 @@
 """Multichannel data that are computed on demand, a stretch at a time."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +10,10 @@ Span = tuple[int, int]
 
 @dataclass(frozen=True)
 class Series:
-    """`read(start, stop)` gives (channel, time), which may be a view of a cache: never write to it."""
+    """`read(start, stop)` gives (channel, time), which may be a view of a cache: never write to it.
+
+    A temporal step leaves it in single precision, as it will be saved.
+    """
 
     read: Callable[[int, int], np.ndarray]
     samples: int
@@ -86,63 +87,3 @@ def remembered(series: Series, most_bytes: float) -> Series:
         return data
 
     return replace(series, read=read)
-
-
-def even_windows(samples: int, length: int, overlap: int) -> list[Span]:
-    """Windows near `length` that tile a recording, so that none is a short tail."""
-    count = max(round((samples - overlap) / (length - overlap)), 1)
-    edges = np.linspace(0, samples - overlap, count + 1).round().astype(int).tolist()
-    return [(start, stop + overlap) for start, stop in pairwise(edges)]
-
-
-def windowed(
-    series: Series,
-    windows: Sequence[Span],
-    prepare: Callable[[Span], Callable[[], np.ndarray]],
-    threads: int = 1,
-) -> Series:
-    """Clean each window on its own, and fade from one to the next where they overlap.
-
-    `prepare` reads what a window needs and returns the work on it, which may then run in another thread.
-    """
-    starts, stops = np.array(windows).T
-    done: dict[int, np.ndarray] = {}
-
-    def faded(index: int, work: Callable[[], np.ndarray]) -> np.ndarray:
-        data = work()
-        if index and (head := stops[index - 1] - starts[index]):
-            data[:, :head] *= _rise(head)
-        if index + 1 < len(windows) and (tail := stops[index] - starts[index + 1]):
-            data[:, -tail:] *= 1 - _rise(tail)
-        return data
-
-    def compute(first: int) -> None:
-        batch = range(first, min(first + threads, len(windows)))
-        for index in [index for index in done if index != first - 1]:
-            del done[index]
-        works = [prepare(windows[index]) for index in batch]
-        if threads == 1:
-            done[first] = faded(first, works[0])
-            return
-        with ThreadPoolExecutor(threads) as pool:
-            done.update(zip(batch, pool.map(faded, batch, works), strict=True))
-
-    def read(start: int, stop: int) -> np.ndarray:
-        out, filled = None, start
-        for index in np.flatnonzero((starts < stop) & (stops > start)).tolist():
-            if index not in done:
-                compute(index)
-            first, last = max(starts[index], start), min(stops[index], stop)
-            part = done[index][:, first - starts[index] : last - starts[index]]
-            out = np.empty((len(part), stop - start)) if out is None else out
-            out[:, first - start : filled - start] += part[:, : filled - first]
-            out[:, filled - start : last - start] = part[:, filled - first :]
-            filled = last
-        assert out is not None
-        return out
-
-    return replace(series, read=read)
-
-
-def _rise(samples: int) -> np.ndarray:
-    return np.sin(np.pi / 2 * (np.arange(samples) + 0.5) / samples) ** 2

@@ -103,6 +103,10 @@ class Stream:
     def changed(self, change: Change) -> "Stream":
         return replace(self, data=change(self.data), changes=(*self.changes, change))
 
+    def in_double(self) -> "Stream":
+        """For a further step: its fits take powers of the data, which single precision cannot hold."""
+        return self.changed(lambda series: series.map(lambda data: data.astype(float, copy=False)))
+
     def mixed(
         self, step: np.ndarray, names: Sequence[str] | None = None, change: Change | None = None
     ) -> "Stream":

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from onscalp.errors import InputError
-from onscalp.stages.denoise.series import Series, Span, even_windows, outside, runs_s, windowed
+from onscalp.stages.denoise.series import Series, Span, outside, runs_s
 from onscalp.stages.denoise.stream import Stream, complement
+from onscalp.stages.denoise.windows import even_windows, windowed
 
 _OVERLAP = 0.05
 _CHUNK_S = 0.1
@@ -62,6 +62,7 @@ class _Filter:
 
     `analysis` takes channels to them, and `synthesis` takes them to spatially cleaned channels. Those two
     products are safe in single precision, as the sensor noise is white between them; a Gram matrix is not.
+    Interference is taken out between them, since `synthesis` shrinks some directions to near its rounding.
     """
 
     analysis: np.ndarray
@@ -75,31 +76,46 @@ class _Filter:
 
     def clean(self, data: np.ndarray, good: np.ndarray) -> np.ndarray:
         """A short artefact is cleaned by a fit that includes it, and the rest by a fit that does not."""
+        count = np.count_nonzero(good)
         single = self.analysis @ data.astype(np.float32)
-        if good.sum() < self.least_samples:
-            return self.synthesis.astype(np.float32) @ single
+        if count < self.least_samples:
+            return self.synthesis @ single
         double = single.astype(float)
-        gram = _gram(double if good.all() else double[:, good])
+        rest = double[: self.residual]
 
-        def fitted(gram: np.ndarray, used: np.ndarray) -> np.ndarray:
-            return self._matrix(gram, lambda rows: data @ (rows @ double[: self.residual] * used).T)
+        def fitted(gram: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return self._interference(gram, lambda rows: data @ (rows @ rest * used).T)
 
-        weight = _artefacts(double[:_WATCHED], good, self.chunk)
-        loud = good & (weight > 0)
-        if not loud.any() or good.sum() - loud.sum() < self.least_samples:
-            return fitted(gram, good) @ single
-        cleaned = fitted(gram - _gram(double[:, loud]), good & ~loud) @ single
-        at = np.flatnonzero(weight)
-        cleaned[:, at] += (fitted(gram, good) @ single[:, at] - cleaned[:, at]) * weight[at]
-        return cleaned
+        gram = _gram(double if count == len(good) else double[:, good])
+        weight = _artefacts(single[:_WATCHED], good, self.chunk)
+        quiet = good & (weight == 0)
+        if self.least_samples <= np.count_nonzero(quiet) < count:
+            # Taking the artefact's Gram from the whole would leave rounding errors that can exceed the rest.
+            fits = [(fitted(_gram(double[:, quiet]), quiet), 1 - weight), (fitted(gram, good), weight)]
+        else:
+            fits = [(fitted(gram, good), np.ones(1))]
+        for (patterns, rows), share in fits:
+            if len(rows):
+                single -= patterns.astype(np.float32) @ (rows @ rest * share).astype(np.float32)
+        return self.synthesis @ single
 
-    def _matrix(self, gram: np.ndarray, on_channels: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """`on_channels` gives the field patterns of the time courses that rows of residual weights make."""
+    def _interference(
+        self, gram: np.ndarray, on_channels: Callable[[np.ndarray], np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Its patterns (coordinate, course), and the rows of residual weights that make its time courses.
+
+        `on_channels` gives the field patterns of the time courses that such rows make.
+        """
         rest, inside = slice(self.residual), slice(self.residual, None)
-        gram = gram + np.eye(len(gram)) * (_RIDGE * gram.diagonal().max() + 1e-60)
+        gram = _ridged(gram, gram.diagonal().max())
         whitening = np.linalg.inv(np.linalg.cholesky(gram[rest, rest]))
+        # With the brain space first, a corner of the factor is the part of the residual that it explains.
+        explained = np.linalg.cholesky(gram[::-1, ::-1])[: -self.residual - 1 : -1, : -self.residual]
+        shared = _gram(whitening @ explained)
+        # No eigenvalue exceeds the norm, which settles most windows without a source nearby.
+        if np.linalg.norm(shared) < self.correlation**2:
+            return gram[:, :0], whitening[:0]
         patterns = gram[:, rest] @ whitening.T
-        shared = patterns[inside].T @ np.linalg.solve(gram[inside, inside], patterns[inside])
         squares, turns = np.linalg.eigh(shared)
         if self.guard and (squares >= self.correlation**2).any():
             # Courses below the limit count too: near it, a brain rhythm and interference come out mixed.
@@ -112,9 +128,7 @@ class _Filter:
             squares, within = np.linalg.eigh(turns.T @ shared @ turns)
             turns = turns @ within
         chosen = turns[:, squares >= self.correlation**2]
-        matrix = self.synthesis.copy()
-        matrix[:, rest] -= self.synthesis @ (patterns @ chosen) @ (chosen.T @ whitening)
-        return matrix.astype(np.float32)
+        return patterns @ chosen, chosen.T @ whitening
 
 
 def _from_brain(inside: np.ndarray, foreign: np.ndarray) -> np.ndarray:
@@ -129,25 +143,36 @@ def _gram(data: np.ndarray) -> np.ndarray:
     return data @ data.T
 
 
+def _ridged(gram: np.ndarray, size: float) -> np.ndarray:
+    gram = gram.copy()
+    gram.ravel()[:: len(gram) + 1] += _RIDGE * size + 1e-60
+    return gram
+
+
 def _artefacts(watched: np.ndarray, good: np.ndarray, chunk: int) -> np.ndarray:
     """A weight per sample: 1 around chunks that lie far outside the covariance of the quieter ones."""
-    samples = watched.shape[1]
+    rows, samples = watched.shape
     # The last chunk overlaps the one before, so that no sample goes unwatched.
-    starts = np.minimum(np.arange(0, samples, chunk), samples - chunk)
-    usable = sliding_window_view(good, chunk)[starts].all(axis=1)
-    if usable.sum() < 8:
+    before_last = (samples - 1) // chunk * chunk
+    covered = np.concatenate([good[:before_last], good[-chunk:]])
+    usable = np.logical_and.reduce(covered.reshape(-1, chunk), axis=1)
+    if np.count_nonzero(usable) < 8:
         return np.zeros(samples)
-    chunks = sliding_window_view(watched, chunk, axis=1).transpose(1, 0, 2)[starts]
-    chunks -= chunks.mean(axis=2, keepdims=True)
-    grams, quiet = chunks @ chunks.transpose(0, 2, 1), usable
+    chunks = np.concatenate([watched[:, :before_last], watched[:, -chunk:]], axis=1, dtype=float)
+    chunks = chunks.reshape(rows, -1, chunk).transpose(1, 0, 2)
+    centred = chunks.mT.copy()
+    centred -= np.full((1, chunk), 1 / chunk) @ centred
+    grams, quiet = (chunks @ centred).reshape(len(usable), -1), usable
     for _ in range(3):
-        typical = grams[quiet].mean(axis=0)
-        typical += np.eye(len(typical)) * (_RIDGE * np.trace(typical) + 1e-60)
-        distance = grams.reshape(len(starts), -1) @ np.linalg.inv(typical).ravel()
+        typical = (quiet @ grams).reshape(rows, rows)
+        distance = grams @ np.linalg.inv(_ridged(typical, typical.trace())).ravel()
         ranked = np.sort(distance[usable])
         quiet = usable & (distance <= ranked[len(ranked) * 3 // 5])
     loud = usable & (distance > _ARTEFACT_RATIO * ranked[len(ranked) // 2])
+    if not loud.any():
+        return np.zeros(samples)
     widened = np.convolve(loud, np.ones(3), "same") > 0
+    starts = np.minimum(np.arange(0, samples, chunk), samples - chunk)
     return np.interp(np.arange(samples), starts + chunk / 2, widened)
 
 
@@ -188,7 +213,7 @@ def with_temporal_step(
     )
     window_filter = _Filter(
         (stream.span @ basis).T.astype(np.float32),
-        stream.span @ spatial @ basis,
+        (stream.span @ spatial @ basis).astype(np.float32),
         residual.shape[1],
         (stream.span @ spaces.external).T,
         spaces.brain_leak if how.protect_brain else None,

@@ -60,7 +60,7 @@ def apply_recipe(stream: Stream, recipe: Sequence[steps.Step], context: Context)
 
 def apply_steps(stream: Stream, recipe: Sequence[steps.Step], context: Context) -> Stream:
     for step in recipe:
-        stream = _apply(stream, step, context)
+        stream = _apply(stream.in_double(), step, context)
     return stream
 
 

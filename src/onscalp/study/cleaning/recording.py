@@ -94,13 +94,17 @@ def _measured(room: Stream, note: str | None = None) -> Room:
     )
 
 
+def buffer_samples(channels: int) -> int:
+    return max(round(_BUFFER_BYTES / 8 / channels), 16)
+
+
 def save_cleaned(
     path: Path, stream: Stream, raw: mne.io.BaseRaw, info: mne.Info | None = None, split_size: str = "2GB"
 ) -> None:
     """Write the FIF file, continued in `_meg-1.fif` and so on past `split_size`, and its BIDS sidecar."""
     cleaned = CleanedRaw(stream, raw, info)
     sfreq, kinds = cleaned.info["sfreq"], {point["kind"] for point in cleaned.info["dig"] or []}
-    buffer = max(round(_BUFFER_BYTES / 8 / len(cleaned.ch_names)), 16)
+    buffer = buffer_samples(len(cleaned.ch_names))
     cleaned.save(path, buffer_size_sec=buffer / sfreq, split_size=split_size, verbose="error")
     described = {
         "TaskName": path.name.partition("_task-")[2].partition("_")[0] or "n/a",
