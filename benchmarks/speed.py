@@ -7,49 +7,37 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import mne
 import numpy as np
 import workload
 from threadpoolctl import threadpool_limits
+from timing import Share, best_of, in_turn, share_of_rate
 from with_mne import point_sensors
 
 from onscalp.physics.conductors import Conductor, Sphere
 from onscalp.physics.geometry import fit_sphere
 from onscalp.physics.harmonics import harmonic_count
-from onscalp.physics.shell import SingleShell
 from onscalp.stages.beamform.lcmv import Beamformer
 from onscalp.stages.beamform.scan import Imager, scan
 from onscalp.stages.beamform.space import SignalSpace
 from onscalp.stages.covariance import Covariances, second_moment
+from onscalp.stages.denoise.series import Series
+from onscalp.stages.denoise.stream import Stream
 from onscalp.stages.filters import band_pass
 from onscalp.study.allocator import reuse_freed_memory
-from onscalp.study.cleaning.recipe import clean_array
+from onscalp.study.cleaning.recipe import Context, apply_recipe, clean_array
+from onscalp.study.cleaning.recording import buffer_samples
 from onscalp.study.records.covariance import load_covariances
 from onscalp.study.records.denoise import DenoiseRecord
 from onscalp.study.records.head import load_head
 from onscalp.study.records.operator import load_operator
 from onscalp.study.records.sensors import load_sensors
 from onscalp.study.settings.recipes import Sss, Tsss
-
-
-def best_of(work: Callable[[], object], repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times)
-
-
-def product_rate(kind: type) -> float:
-    """Floating-point operations a second in a large matrix product, on one thread."""
-    matrix = np.ones((2000, 2000), kind)
-    return 2 * 2000**3 / best_of(lambda: matrix @ matrix, 5)
 
 
 class Bench:
@@ -62,6 +50,7 @@ class Bench:
         self.sensors = load_sensors(self._one("work/sub-01/**/*_sensors.npz"))
         self.covariances = [load_covariances(path)[0] for path in self.out.glob("work/**/*_covariance.npz")]
         self.raw = point_sensors(next(self.bids.glob("sub-01/**/*_meg.fif")))
+        self.data = self.raw.get_data()
         self.origin, self.centre = (
             fit_sphere(self.sensors.positions)[0],
             fit_sphere(self.head.skull.vertices)[0],
@@ -106,7 +95,37 @@ class Bench:
         return Sphere(self.in_head, self.centre)
 
     def shell(self) -> Conductor:
-        return SingleShell(self.in_head, *self.head.skull)
+        return self.head.conductor(self.sensors)
+
+    def tsss(self, threads: int) -> None:
+        clean_array(self.data, self.raw.info["sfreq"], self.sensors, [Tsss()], threads)
+
+    def streamed_tsss(self, data: np.ndarray) -> None:
+        """As the denoise job runs it: a piece at a time, each let go once it could have been saved."""
+        stream = Stream.start(Series.of(data, self.raw.info["sfreq"]), self.sensors)
+        cleaned = apply_recipe(stream, [Tsss()], Context()).data
+        for piece in cleaned.pieces(buffer_samples(len(data)) / cleaned.sfreq):
+            cleaned.read(*piece)
+
+    def shares(self) -> dict[str, Share]:
+        """Only matrix products count as work, but all the time counts, set-up included."""
+        channels, rank = len(self.sensors), self.operator.rank
+        # Of each sample, in windows that overlap by 5 %: into the basis and out, and half a Gram matrix.
+        samples, used = 1.05 * self.data.shape[1], channels - harmonic_count(self.ext_order)
+        tsss = samples * 4 * used * channels, samples * used**2
+        # Multiply-adds of each voxel: lead fields, whitening of two directions, and the two windows' powers.
+        voxel = 41 * channels + 2 * channels * rank + rank**2
+        maps = 2 * voxel * len(self.head.points) * len(self.covariances)
+        rng = np.random.default_rng(0)
+        noisy = self.data + 1e-11 * rng.standard_normal((channels, 3)) @ rng.standard_normal(
+            (3, self.data.shape[1])
+        )
+        return {
+            "lead fields and both maps, sphere": share_of_rate(partial(self.maps, self.sphere, 1), maps),
+            "tSSS, streamed": share_of_rate(partial(self.streamed_tsss, self.data), *tsss),
+            "the same, removing three courses": share_of_rate(partial(self.streamed_tsss, noisy), *tsss),
+            "tSSS, into one new array": share_of_rate(partial(self.tsss, 1), *tsss),
+        }
 
     def disagreement(self) -> tuple[float, float]:
         """Relative differences from MNE where the methods are the same: direct SSS, and a max-power map."""
@@ -146,21 +165,20 @@ def main(folder: Path) -> None:
     mne.set_log_level("ERROR")
     reuse_freed_memory()
     bench = Bench(folder)
-    data, sfreq, rank = bench.raw.get_data(), bench.raw.info["sfreq"], bench.operator.rank
     with threadpool_limits(1):
-        single, double = product_rate(np.float32), product_rate(np.float64)
-        tsss = [best_of(lambda n=n: clean_array(data, sfreq, bench.sensors, [Tsss()], n)) for n in (1, 2)]
-        sphere, shell = (
-            [best_of(lambda n=n, c=c: bench.maps(c, n)) for n in (1, 2)] for c in (bench.sphere, bench.shell)
+        tsss = in_turn(*(partial(bench.tsss, threads) for threads in (1, 2)))
+        maps = in_turn(
+            *(partial(bench.maps, head, n) for head in (bench.sphere, bench.shell) for n in (1, 2))
         )
+        sphere, shell, shares = maps[:2], maps[2:], bench.shares()
     theirs, jobs = bench.mne(), workload.job_costs(bench.out)
     helping = best_of(
         lambda: subprocess.run([sys.executable, "-m", "onscalp", "--help"], capture_output=True, check=True)
     )
 
-    channels, voxels = len(bench.sensors), len(bench.head.points)
+    channels, rank, voxels = len(bench.sensors), bench.operator.rank, len(bench.head.points)
     print(f"{platform.machine()}, MNE {mne.__version__}; {channels} channels, rank {rank}, {voxels} voxels")
-    print(f"Matrix products on one thread: {single / 1e9:.0f} GFLOP/s single, {double / 1e9:.0f} double\n")
+    print()
     print("| | MNE | onscalp, 1 thread | onscalp, 2 threads | ratio |\n|---|---|---|---|---|")
     for name, own, key in (("tSSS", tsss, "tsss"), ("lead fields and both maps, sphere", sphere, "maps")):
         print(
@@ -181,14 +199,16 @@ def main(folder: Path) -> None:
     )
     print(f"| `onscalp --help` | | {helping:.2f} s | | |\n")
 
-    # Multiply-adds of each voxel: lead fields, whitening of two directions, and the two windows' powers.
-    scan_s = len(bench.covariances) * voxels * 2 * (37 * channels + 2 * channels * rank + rank**2) / single
-    # Of each sample, in windows that overlap by 5 %: into the basis and out, and half a Gram matrix.
-    used = channels - harmonic_count(bench.ext_order)
-    tsss_s = 1.05 * data.shape[1] * (4 * used * channels / single + used**2 / double)
-    print(f"Share of that rate, on one thread: tSSS {tsss_s / tsss[0]:.0%}, scan {scan_s / sphere[0]:.0%}")
+    print("| share of the product rate | median | quartiles | best to best | GFLOP/s, single and double |")
+    print("|---|---|---|---|---|")
+    for name, share in shares.items():
+        low, median, high = share.quartiles
+        print(
+            f"| {name} | {median:.0%} | {low:.0%} to {high:.0%} | {share.best:.0%} | "
+            f"{share.single_rate / 1e9:.0f}, {share.double_rate / 1e9:.0f} |"
+        )
     sss, lcmv = bench.disagreement()
-    print(f"Relative difference from MNE: direct SSS {sss:.1e}, pseudo-T map {lcmv:.1e}\n")
+    print(f"\nRelative difference from MNE: direct SSS {sss:.1e}, pseudo-T map {lcmv:.1e}\n")
     by_stage: dict[str, float] = defaultdict(float)
     for log, (seconds, _) in jobs.items():
         by_stage[log.stem.rpartition("_")[2]] += seconds
