@@ -178,6 +178,18 @@ def test_references_that_repeat_are_dead_or_have_gaps():
     assert whole(cleaned)[:, 3010:].std() / NOISE == pytest.approx(1, rel=0.02)
 
 
+@pytest.mark.parametrize("missing", [np.nan, np.inf])
+def test_a_gap_in_a_reference_is_still_marked_after_resampling(missing):
+    sources = 1e-10 * np.random.default_rng(0).standard_normal((2, 6000))
+    data, references = SENSORS.orientations[:, :2] @ sources + room(SENSORS, strength=0), sources + 5e-9
+    references[1, 2990:3010] = missing
+    steps = {"method": "resample", "sfreq_hz": 100}, "regress"
+    cleaned = clean(with_references(data, references), None, *steps)
+    ((start, stop),) = cleaned.bad
+    assert 965 < start < 2990 / 3 and 3010 / 3 < stop < 1035
+    assert np.delete(whole(cleaned), slice(start, stop), axis=1).std() < 0.6 * NOISE
+
+
 def test_each_trial_gets_its_own_weights():
     rng, onsets = np.random.default_rng(0), np.arange(0.5, 20, 4)
     reference = 1e-10 * rng.standard_normal((1, 6000))

@@ -1,5 +1,6 @@
 """A lower sampling rate, computed a stretch at a time."""
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 
@@ -26,8 +27,8 @@ def resample(stream: Stream, sfreq: float) -> Stream:
         )
     if stream.data.samples * ratio < 2:
         raise InputError("resample: the recording is too short. Take the step out.")
-    filtered = _resampled(stream.others.map(np.nan_to_num), ratio)
-    stim = np.array([kind == "stim" for kind in stream.other_kinds], bool)
+    filtered = _resampled(stream.others.map(lambda data: np.nan_to_num(data, posinf=0, neginf=0)), ratio)
+    stim, references = (np.array(stream.other_kinds) == kind for kind in ("stim", "ref_meg"))
 
     def others(start: int, stop: int) -> np.ndarray:
         if not stream.other_kinds:
@@ -36,6 +37,10 @@ def resample(stream: Stream, sfreq: float) -> Stream:
         pulses = stream.others.read(edges[0], min(edges[-1], stream.others.samples))[stim]
         data = filtered.read(start, stop)
         data[stim] = np.maximum.reduceat(pulses, edges[:-1] - edges[0], axis=1)
+        if references.any():
+            # A later regression must still see where a reference was missing.
+            lost = _near_missing(stream.others.map(lambda rows: rows[references]), edges[:-1], ratio)
+            data[references] = np.where(lost, np.nan, data[references])
         return data
 
     return replace(
@@ -43,6 +48,14 @@ def resample(stream: Stream, sfreq: float) -> Stream:
         others=replace(filtered, read=others),
         lowpass_hz=min(stream.lowpass_hz, _PASSED * filtered.sfreq),
     ).reported("resample", f"Resampled from {old:g} Hz to {filtered.sfreq:g} Hz.", sfreq_hz=filtered.sfreq)
+
+
+def _near_missing(series: Series, samples: np.ndarray, ratio: Fraction) -> np.ndarray:
+    """Whether the filter, at each of these old samples, reaches one that is not finite: (channel, sample)."""
+    reach = math.ceil(_REACH_SAMPLES / ratio) + 1
+    first, last = ((samples + shift).clip(0, series.samples) for shift in (-reach, reach + 1))
+    counts = np.pad(~np.isfinite(series.read(first[0], last[-1])), ((0, 0), (1, 0))).cumsum(axis=1)
+    return counts[:, last - first[0]] > counts[:, first - first[0]]
 
 
 def _resampled(series: Series, ratio: Fraction) -> Series:
