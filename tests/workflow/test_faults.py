@@ -46,6 +46,31 @@ def test_a_recording_with_no_usable_trials_keeps_its_quality_control(study):
     assert [row["recording"] for row in study.table("noise")] == [FIRST, SECOND]
 
 
+def test_group_maps_that_fail_leave_the_tables_and_the_report(study, finished):
+    (path,) = study.out.glob("sub-02/**/*_statmap.nii.gz")
+    whole, dated = path.read_bytes(), path.stat()
+
+    def replace_map(content):
+        path.write_bytes(content)
+        os.utime(path, ns=(dated.st_atime_ns, dated.st_mtime_ns))
+
+    # Only the pooling reads a map when its participant's page is up to date.
+    replace_map(whole[: len(whole) // 2])
+    next(study.out.glob("work/*_maps.json")).unlink()
+    (study.out / "report.html").unlink()
+    result = study.run("--", "--forcerun", "compare")
+    assert result.returncode == 1 and "Traceback" not in result.stderr
+    (failure,) = study.table("failures")
+    assert (failure["recording"], failure["stage"]) == ("proc-hfc_desc-beta", "group_maps")
+    assert study.table("peaks") == finished.table("peaks")
+    assert all("failed" in row["reason"] and row["map"] == "n/a" for row in study.table("maps"))
+    assert "group_maps" in (study.out / "report.html").read_text(encoding="utf-8")
+
+    replace_map(whole)
+    study.jobs_run_by()
+    assert study.tables() == finished.tables()
+
+
 def test_after_kills_the_same_command_finishes_with_the_same_results(study, finished):
     shutil.rmtree(study.out)
     for stage in ("denoise", "beamform"):

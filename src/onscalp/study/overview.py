@@ -65,6 +65,9 @@ class Overview(Record):
         paths = (unit.path(graph.STAGES[stage].product) for stage in stages for unit in self.done(stage))
         return list(dict.fromkeys(paths))
 
+    def failed(self, log: str) -> bool:
+        return log in self._failed_logs
+
     def _analyses(self, entry: Entry) -> list[str]:
         analyses = {} if entry.is_empty_room else self.settings.analyses
         return [name for name, analysis in analyses.items() if analysis.task == entry.task]
@@ -79,7 +82,7 @@ class Overview(Record):
     def _blocked(self, stage: str, unit: Unit) -> bool:
         if not self.failures:
             return False
-        failed = unit.path(graph.log(stage)) in self._failed_logs
+        failed = self.failed(unit.path(graph.log(stage)))
         return failed or any(self._blocked(need, unit) for need in graph.STAGES[stage].needs)
 
     @cached_property

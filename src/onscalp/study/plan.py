@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,6 +17,7 @@ from onscalp.study.ingest.discovery import Dataset
 from onscalp.study.ingest.recording import Entry
 from onscalp.study.motion import find_motion
 from onscalp.study.overview import Failure, Overview
+from onscalp.study.records.maps import GROUP_MAPS_LOG
 from onscalp.study.settings.analysis import EXTRAS
 from onscalp.study.settings.base import Names, Section, validate
 from onscalp.study.settings.pipeline import Settings
@@ -83,7 +85,8 @@ class Plan:
         return self._part(self.whole, entries, self.whole.failures)
 
     def participant(self, subject: str) -> Overview:
-        return self._part(self.whole, self._by_subject[subject], self.whole.failures)
+        own = [failure for failure in self.whole.failures if failure.stage != "group_maps"]
+        return self._part(self.whole, self._by_subject[subject], own)
 
     def targets(self, _wildcards: Any = None) -> list[str]:
         pages = list(self.study.pages.values())
@@ -136,6 +139,11 @@ class Plan:
                         unit.entry.name if "{stem}" in spec.scope else Path(unit.path(spec.scope)).name
                     )
                     yield recording, stage, log, marker
+        pooled = product(self.settings.recipes, self.settings.analyses)
+        for recipe, analysis in pooled if self.invocation.level == "group" else ():
+            log = GROUP_MAPS_LOG.format(recipe=recipe, analysis=analysis)
+            if (marker := self.output_dir / graph.failure_marker(log)).exists():
+                yield f"proc-{recipe}_desc-{analysis}", "group_maps", log, marker
 
     @cached_property
     def _by_subject(self) -> dict[str, list[Entry]]:
@@ -147,5 +155,5 @@ class Plan:
     @staticmethod
     def _part(whole: Overview, entries: list[Entry], failures: list[Failure]) -> Overview:
         folders = {f"sub-{entry.subject}" for entry in entries}
-        own = [f for f in failures if f.stage == "choose" or f.log.split("/")[1] in folders]
+        own = [f for f in failures if f.stage in ("choose", "group_maps") or f.log.split("/")[1] in folders]
         return Overview(settings=whole.settings, entries=entries, sites=whole.sites, failures=own)

@@ -228,7 +228,7 @@ TABLES: dict[str, dict[str, str]] = {
         **_REASON,
     },
     "failures": {
-        "recording": "The recording, participant or recipe that the job was for.",
+        "recording": "The recording, participant, recipe or group map that the job was for.",
         "stage": "The stage that failed.",
         "message": "What went wrong, and what to do.",
         "log": "The job's log, relative to the output folder.",

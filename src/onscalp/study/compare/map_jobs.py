@@ -9,7 +9,7 @@ from onscalp.study.compare.exclusion import is_excluded
 from onscalp.study.overview import Overview
 from onscalp.study.plan import Plan
 from onscalp.study.records.base import Record
-from onscalp.study.records.maps import GROUP_MAPS, GROUP_MAPS_RECORD
+from onscalp.study.records.maps import GROUP_MAPS, GROUP_MAPS_LOG, GROUP_MAPS_RECORD
 from onscalp.study.settings.analysis import SearchRegion
 
 
@@ -35,7 +35,7 @@ class MapJob(Record):
 
 
 def map_jobs(study: Overview) -> list[MapJob]:
-    """One job for each recipe and analysis that has two maps or more."""
+    """One job for each recipe and analysis that has two maps or more, unless it has failed."""
     statistics, groups = study.settings.statistics, defaultdict(list)
     for unit in sorted(study.done("beamform"), key=lambda unit: unit.entry.name):
         if not is_excluded(entry := unit.entry, statistics.exclude):
@@ -52,7 +52,7 @@ def map_jobs(study: Overview) -> list[MapJob]:
             **statistics.model_dump(include={"permutations", "seed"}),
         )
         for (analysis, recipe), members in sorted(groups.items())
-        if len(members) > 1
+        if len(members) > 1 and not study.failed(GROUP_MAPS_LOG.format(recipe=recipe, analysis=analysis))
     ]
 
 

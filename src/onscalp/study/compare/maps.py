@@ -18,9 +18,7 @@ from onscalp.study.compare.map_store import Cell, CellStore, Grid, GridsDiffer
 from onscalp.study.compare.models import icc_obstacle
 from onscalp.study.compare.runs import Row, grouped, position
 from onscalp.study.provenance import describe
-from onscalp.study.records.maps import GROUP_MAPS, GroupMapsRecord, MapPair
-
-_ICC_MAPS = ("icc2_1", "icc2_1_low", "icc2_1_high", "icc3_1", "icc3_1_low", "icc3_1_high")
+from onscalp.study.records.maps import GROUP_MAPS, ICC_MAPS, GroupMapsRecord, MapPair
 
 
 def write_group_maps(job: MapJob, folder: Path, destination: Path) -> GroupMapsRecord:
@@ -36,8 +34,7 @@ def write_group_maps(job: MapJob, folder: Path, destination: Path) -> GroupMapsR
             if not grid.shared.any():
                 raise GridsDiffer("no voxel is inside every recording's grid")
         except GridsDiffer as error:
-            rows = [{"statistic": name, "reason": str(error)} for name in ("mean", "t", "p_fwe", *_ICC_MAPS)]
-            return GroupMapsRecord(runs=runs, rows=rows)
+            return GroupMapsRecord.lacking(str(error)).model_copy(update={"runs": runs})
         group = _Group(job, grid, *stores, destination)
         return GroupMapsRecord(runs=runs, sites=group.site_likeness(), rows=list(group.rows()))
 
@@ -143,14 +140,14 @@ class _Group:
         complete = self._complete(sites)
         labels = labels | {"n": len(complete)}
         if reason := icc_obstacle(len(complete), len(sites)):
-            return [labels | {"statistic": name, "reason": reason} for name in _ICC_MAPS]
+            return [labels | {"statistic": name, "reason": reason} for name in ICC_MAPS]
         parts = []
         for block in self._plain.blocks([[cell] for cells in complete for cell in cells]):
             squares = MeanSquares.of(block.reshape(len(complete), len(sites), -1))
             agreement = squares.agreement(), *squares.agreement_interval()
             parts.append([*agreement, squares.consistency(), *squares.consistency_interval()])
         peak = self._peak(self._means[None])
-        maps = zip(_ICC_MAPS, np.concatenate(parts, axis=1), strict=True)
+        maps = zip(ICC_MAPS, np.concatenate(parts, axis=1), strict=True)
         return [self._save(labels, name, values, peak) for name, values in maps]
 
     def _save(self, labels: Row, statistic: str, values: np.ndarray, peak: int, outside: float = 0) -> Row:

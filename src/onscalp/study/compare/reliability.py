@@ -25,6 +25,7 @@ _BOUNDS = {
     "latency_difference_s": (0, math.inf),
     "snr_difference_percent": (0, 200),
 }
+_OF_MAPS = ("map_r", "map_dice", "site_map_r")
 _UNDEFINED = "undefined: the results are constant, not finite or have nothing in common"
 
 
@@ -51,7 +52,11 @@ def reliability_rows(cohort: Cohort, courses: Timecourses, maps: GroupMapsRecord
     for sites in combinations(cohort.sites, 2):
         group += _site_mean_rows(cohort, sites, courses, maps)
     group.sort(key=lambda row: (row["site_a"], row["site_b"]))
-    return group + [_participant_row(cohort, score) for score in scores]
+    rows = group + [_participant_row(cohort, score) for score in scores]
+    for row in rows:
+        if maps.reason and row["metric"] in _OF_MAPS and row["reason"] == _UNDEFINED:
+            row["reason"] = maps.reason
+    return rows
 
 
 def _pair_metrics(courses: Timecourses, maps: GroupMapsRecord) -> dict[str, Callable[[Run, Run], float]]:

@@ -10,7 +10,7 @@ from onscalp.study.compare.reliability import reliability_rows
 from onscalp.study.compare.runs import Cohort, Row, cohorts, load_runs, not_significant
 from onscalp.study.compare.timecourses import Timecourses
 from onscalp.study.overview import Overview
-from onscalp.study.records.maps import GROUP_MAPS_RECORD, GroupMapsRecord
+from onscalp.study.records.maps import GROUP_MAPS_LOG, GROUP_MAPS_RECORD, GroupMapsRecord
 from onscalp.study.tables import write_table
 
 
@@ -34,9 +34,7 @@ def write_tables(study: Overview, folder: Path, destination: Callable[[str], Pat
         row["outlier"] = verdicts.get(row["recording"])
 
     for cohort in cohorts(runs):
-        record = folder / GROUP_MAPS_RECORD.format(**cohort.labels)
-        maps = GroupMapsRecord.load(record) if len(cohort.runs) > 1 else GroupMapsRecord()
-        courses = Timecourses(cohort, folder)
+        maps, courses = _group_maps(study, cohort, folder), Timecourses(cohort, folder)
         rows["maps"] += _map_rows(cohort, maps)
         rows["timecourses"] += courses.rows()
         rows["reliability"] += reliability_rows(cohort, courses, maps, statistics.seed)
@@ -46,6 +44,14 @@ def write_tables(study: Overview, folder: Path, destination: Callable[[str], Pat
         rows["variance"] += models.variance_rows(cohort)
     for name, columns in TABLES.items():
         write_table(destination(name), columns, rows[name])
+
+
+def _group_maps(study: Overview, cohort: Cohort, folder: Path) -> GroupMapsRecord:
+    if len(cohort.runs) < 2:
+        return GroupMapsRecord()
+    if study.failed(GROUP_MAPS_LOG.format(**cohort.labels)):
+        return GroupMapsRecord.lacking("the job that pools the maps failed, and failures.tsv says why")
+    return GroupMapsRecord.load(folder / GROUP_MAPS_RECORD.format(**cohort.labels))
 
 
 def _map_rows(cohort: Cohort, maps: GroupMapsRecord) -> Iterator[Row]:

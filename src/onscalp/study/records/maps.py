@@ -5,6 +5,7 @@ from onscalp.study.records.base import Record
 GROUP_MAPS = "group/proc-{recipe}_desc-{analysis}"
 GROUP_MAPS_RECORD = "work/proc-{recipe}_desc-{analysis}_maps.json"
 GROUP_MAPS_LOG = "logs/proc-{recipe}_desc-{analysis}_group_maps.log"
+ICC_MAPS = ("icc2_1", "icc2_1_low", "icc2_1_high", "icc3_1", "icc3_1_low", "icc3_1_high")
 
 
 class MapPair(Record):
@@ -21,3 +22,10 @@ class GroupMapsRecord(Record):
     sites: list[MapPair] = []
     rows: list[dict[str, str | int | float | None]] = []
     """Its rows of maps.tsv."""
+    reason: str = ""
+    """Why there are no group maps."""
+
+    @classmethod
+    def lacking(cls, reason: str) -> "GroupMapsRecord":
+        rows = [{"statistic": name, "reason": reason} for name in ("mean", "t", "p_fwe", *ICC_MAPS)]
+        return cls.model_validate({"rows": rows, "reason": reason})
