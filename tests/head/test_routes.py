@@ -61,8 +61,8 @@ def test_the_most_specific_file_applies(folder):
     ):
         folder.put(name)
     assert folder.source().files["trans"].path == "derivatives/coregistration/sub-01/sub-01_trans.fif"
-    folder.put("sub-01/ses-a/meg/sub-01_ses-a_run-01-trans.fif")
-    assert folder.source().files["trans"].path.endswith("run-01-trans.fif")
+    folder.put("sub-01/ses-a/meg/sub-01_ses-a_run-01_meg-trans.fif")
+    assert folder.source().files["trans"].path.endswith("run-01_meg-trans.fif")
     folder.put("sub-01_ses-a_task-x_trans.txt")
     assert "Keep one" in folder.source().problem
     folder.put("scan.ply")

@@ -10,6 +10,7 @@ from onscalp.cli.dry_run import explain
 from onscalp.cli.launch import launch
 from onscalp.study import names
 from onscalp.study.analysis.atlas import atlas_files, region_centroids
+from onscalp.study.cleaning.wiring import Wiring
 from onscalp.study.compare.exclusion import check_exclusions
 from onscalp.study.files import DISK_FULL, is_disk_full
 from onscalp.study.ingest.preflight import check_study
@@ -22,7 +23,6 @@ from onscalp.study.output_folder import (
 )
 from onscalp.study.plan import Invocation, Plan
 from onscalp.study.settings.pipeline import load_settings
-from onscalp.study.settings.recipes import is_auto
 
 _LINES_SHOWN = 10
 
@@ -77,7 +77,7 @@ def run(request: Request, dry_run: bool) -> int:
 
 def _choose_recipes(plan: Plan, request: Request) -> Path | None:
     """Make the study-wide choices first: Snakemake then reruns nothing unless they changed."""
-    if not any(map(is_auto, plan.settings.recipes.values())):
+    if not Wiring(plan).choices():
         return None
     with claim(request.output_dir, "choices", wait=True):
         return _run_around_failures(plan, ["choices", *request.arguments])
@@ -86,7 +86,7 @@ def _choose_recipes(plan: Plan, request: Request) -> Path | None:
 def _run_around_failures(plan: Plan, arguments: list[str]) -> Path | None:
     """Run again without what failed until all the rest is done. Returns Snakemake's log if it cannot be."""
     # A study-wide choice pools every participant, so their failures count in any run.
-    scope = plan.whole if any(map(is_auto, plan.settings.recipes.values())) else plan.study
+    scope = plan.whole if Wiring(plan).choices() else plan.study
     known = {failure.log for failure in plan.failures(scope)}
     while True:
         finished, log = launch(
@@ -121,8 +121,7 @@ def _close(plan: Plan, request: Request, stopped: Path | None) -> int:
     if not plan.settings.analyses:
         print(
             "With no analysis in the config, this was quality control and cleaning only. "
-            "To add one, save what "
-            "`onscalp init BIDS_DIR` prints, edit it, and pass it with --config."
+            "To add one, save what `onscalp init BIDS_DIR` prints, edit it, and pass it with --config."
         )
     if request.level == "group":
         print(f"Report: {request.output_dir / names.STUDY_PAGE}")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from onscalp.errors import InputError, listing
+from onscalp.study.ingest.layout import comparable_entities
 from onscalp.study.records.base import Record
 from onscalp.study.text import Table, read_json, read_matrix, read_table, read_text
 
@@ -62,12 +63,9 @@ class Motion:
 
 def find_motion(bids_dir: Path, stem: str) -> MotionSource:
     """The files with the recording's task and run. It never raises, so that a rule may call it."""
-    own = _entities(Path(stem).name)
+    own, folder = comparable_entities(Path(stem).name), (bids_dir / stem).parents[1] / "motion"
     paths = [
-        path
-        for path in sorted((bids_dir / stem).parents[1].glob("motion/sub-*_motion.tsv"))
-        if all(_entities(path.name).get(key) == own.get(key) for key in ("task", "run"))
-        and _entities(path.name).get("acq", own.get("acq")) == own.get("acq", _entities(path.name).get("acq"))
+        p for p in sorted(folder.glob("sub-*_motion.tsv")) if _same_run(own, comparable_entities(p.name))
     ]
     digest = hashlib.sha256()
     for path in paths:
@@ -140,20 +138,21 @@ def read_motion(
     return Motion(path, even, values, axes is not None, gaps, notes)
 
 
-def _entities(name: str) -> dict[str, str]:
-    pairs = dict(part.split("-", 1) for part in name.split("_") if "-" in part)
-    return {key: value.lstrip("0") if key == "run" else value for key, value in pairs.items()}
+def _same_run(meg: dict[str, str], motion: dict[str, str]) -> bool:
+    """`acq` describes the device, so it counts only where both have one."""
+    keys = ("task", "run", "acq") if "acq" in meg and "acq" in motion else ("task", "run")
+    return all(meg.get(key) == motion.get(key) for key in keys)
 
 
 def _inherited(bids_dir: Path, path: Path, ending: str) -> list[Path]:
     """The sidecars that apply to a motion file, the most specific last."""
-    own = _entities(path.name).items()
+    own = comparable_entities(path.name).items()
     folders = [bids_dir / folder for folder in reversed(path.relative_to(bids_dir).parents)]
     return [
         sidecar
         for folder in folders
         for sidecar in sorted(folder.glob(f"*{ending}"), key=lambda p: len(p.name))
-        if _entities(sidecar.name).items() <= own
+        if comparable_entities(sidecar.name).items() <= own
         and not sidecar.name.startswith(".")
         and (ending == "motion.json" or folder == path.parent or "tracksys-" in sidecar.name)
     ]
@@ -169,7 +168,7 @@ def _choose_file(bids_dir: Path, source: MotionSource, tracksys: str | None) -> 
             f"{(bids_dir / source.stem).parents[1] / 'motion'} has no _motion.tsv with the task and run of "
             f"{Path(source.stem).name}. Add the head's motion, or do without it."
         )
-    systems = [_entities(Path(file).name).get("tracksys") for file in source.files]
+    systems = [comparable_entities(Path(file).name).get("tracksys") for file in source.files]
     files = [file for file, system in zip(source.files, systems, strict=True) if tracksys in (None, system)]
     if len(files) != 1:
         raise InputError(

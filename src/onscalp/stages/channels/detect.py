@@ -9,6 +9,7 @@ from onscalp.errors import InputError
 from onscalp.physics.sensors import SensorArray
 from onscalp.stages.channels import noise, stuck
 from onscalp.stages.epochs import Reader
+from onscalp.stages.masks import runs
 from onscalp.stages.spectra import SEGMENT_S, Spectra, SpectraSum
 
 _MOST_SEGMENTS = 20
@@ -70,7 +71,7 @@ def find_bad_channels(
         raise InputError(
             f"No usable MEG channel is left ({counts}). Check the recording and its channels.tsv."
         )
-    gaps = extremes.edges[stuck.runs(_widened(out[good].any(axis=0)))] / signal.sfreq
+    gaps = extremes.edges[runs(_widened(out[good].any(axis=0)))] / signal.sfreq
     rejected = {sensors.names[i]: reasons[i] for i in sorted(reasons)}
     return Findings(rejected, [(a, b) for a, b in gaps.tolist()], extremes.excursion(), spectra, notes)
 
@@ -115,7 +116,7 @@ def _clean_stretches(signal: Signal, extremes: stuck.Extremes, gaps: np.ndarray)
     clean, edges_s = ~gaps, extremes.edges / signal.sfreq
     for start, stop in signal.bad_spans_s:
         clean &= (edges_s[1:] <= start) | (edges_s[:-1] >= stop)
-    spans = extremes.edges[stuck.runs(clean)]
+    spans = extremes.edges[runs(clean)]
     length = min(round(SEGMENT_S * signal.sfreq), np.diff(spans).max(initial=0))
     if length < max(0.5 * signal.sfreq, 64):
         return []

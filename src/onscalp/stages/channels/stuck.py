@@ -51,8 +51,3 @@ def long_outages(out: np.ndarray, at_end: np.ndarray) -> dict[int, str]:
     long = (lost > running.sum() / 2) | ((lost > _LONG_SHARE * running.sum()) & (lost * BLOCK_S > _LONG_S))
     railed = (out & at_end)[:, running].sum(axis=1) > lost / 2
     return {int(c): "railed" if railed[c] else "flat" for c in np.flatnonzero(long)}
-
-
-def runs(mask: np.ndarray) -> np.ndarray:
-    """Start and stop (run, 2) of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

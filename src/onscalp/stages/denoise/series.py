@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from onscalp.stages.masks import runs
+
 Span = tuple[int, int]
 
 
@@ -54,8 +56,7 @@ def outside(spans: Sequence[Span], start: int, stop: int) -> np.ndarray:
 
 def runs_s(mask: np.ndarray, sfreq: float, start: int = 0) -> list[tuple[float, float]]:
     """The stretches, in seconds, over which a mask that begins at sample `start` is true."""
-    edges = (np.flatnonzero(np.diff(mask, prepend=False, append=False)) + start) / sfreq
-    return [(first, last) for first, last in edges.reshape(-1, 2).tolist()]
+    return [(first, last) for first, last in ((runs(mask) + start) / sfreq).tolist()]
 
 
 def bridged(series: Series, gaps: Sequence[Span]) -> Series:

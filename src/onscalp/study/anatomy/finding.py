@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from onscalp.errors import listing
+from onscalp.study.ingest.layout import comparable_entities
 from onscalp.study.records.base import Record
 from onscalp.study.settings.head import HeadSettings
 
@@ -92,7 +93,7 @@ class HeadFinder:
             if (sidecar := sidecar_of(paths[role])).is_file():
                 paths[f"{role} sidecar"] = sidecar
         files = {role: self._file(path) for role, path in sorted(paths.items())}
-        session = _entities(stem.name).get("ses")
+        session = comparable_entities(stem.name).get("ses")
         return source.model_copy(
             update={"files": files, "problem": problem, "warnings": warnings, "session": session}
         )
@@ -140,7 +141,9 @@ class HeadFinder:
         patterns = [f"{level}anat/sub-*_T1w.{end}" for level in ("", "ses-*/") for end in ("nii.gz", "nii")]
         images = sorted(path for pattern in patterns for path in _listed(self._root / participant, pattern))
         wanted = self._settings.t1_contains
-        return [p for p in images if wanted in p.name and _entities(p.name).get("part", "mag") == "mag"]
+        return [
+            p for p in images if wanted in p.name and comparable_entities(p.name).get("part", "mag") == "mag"
+        ]
 
     def _freesurfer(self, participant: str) -> tuple[str, dict[str, Path], str]:
         """The subject's name, its files, and what it lacks."""
@@ -185,11 +188,6 @@ def _listed(folder: Path, pattern: str) -> list[Path]:
     )
 
 
-def _entities(name: str) -> dict[str, str]:
-    pairs = (part.partition("-") for part in name.split("_"))
-    return {key: value.lstrip("0") if key == "run" else value for key, dash, value in pairs if dash}
-
-
 def _recognised(path: Path) -> bool:
     match = _NAME.fullmatch(path.name)
     companion = path.suffix.lower() in (".json", ".mtl", ".jpg", ".png")
@@ -198,11 +196,11 @@ def _recognised(path: Path) -> bool:
 
 def _most_specific(paths: list[Path], kind: str, recording: str) -> list[Path]:
     """The files of a kind that name the most of a recording's entities, and none that it lacks."""
-    own, ranked = _entities(recording), {}
+    own, ranked = comparable_entities(recording), {}
     for path in paths:
         match = _NAME.fullmatch(path.name)
         if match and match[2].lower() == kind and match[3].lower() in _KINDS[kind]:
-            entities = _entities(match[1])
+            entities = comparable_entities(match[1])
             if entities.items() <= own.items():
                 in_session = f"ses-{own.get('ses')}" in path.parts[-3:-1] and "ses" not in entities
                 ranked[path] = len(entities) + in_session

@@ -41,6 +41,11 @@ def entities_of(name: str) -> dict[str, str]:
     return dict(re.findall(r"(?:^|_)([a-z]+)-(.*?)(?=_[a-z]+-|$)", name))
 
 
+def comparable_entities(name: str) -> dict[str, str]:
+    """For matching other files to a recording: run-1 equals run-01, and words with no dash are ignored."""
+    return _comparable(dict(part.split("-", 1) for part in name.split("_") if "-" in part))
+
+
 def recording_name(path: str) -> str:
     """The name that a path or BIDS URI gives a recording, whichever part or format it points at."""
     last = re.split(r"[/\\:]", path.strip().rstrip("/\\"))[-1]
