@@ -1,0 +1,77 @@
+"""What programs may rely on, one fact a line. Print it into `interface.txt` when a release adds to it."""
+
+import json
+
+import typer
+from pydantic_core import to_jsonable_python
+
+import onscalp
+from onscalp.cli.app import app
+from onscalp.study.arrays import results
+from onscalp.study.coils import designing, feedback, static
+from onscalp.study.compare.columns import TABLES
+from onscalp.study.plan import Invocation
+from onscalp.study.settings.arrays import ArraysSettings
+from onscalp.study.settings.coils import CoilSettings
+from onscalp.study.settings.pipeline import Settings
+from onscalp.study.settings.simulation import Simulation
+
+CONFIGS = {
+    "run": Settings,
+    "snakemake": Invocation,
+    "simulate": Simulation,
+    "arrays": ArraysSettings,
+    "coils": CoilSettings,
+}
+COLUMNS = {f"group/{name}": columns for name, columns in TABLES.items()} | {
+    "arrays/arrays": results._ARRAY_COLUMNS,
+    "arrays/simulations": results._SCENARIO_COLUMNS | results._SCORE_COLUMNS,
+    "arrays/layouts": results._LAYOUT_COLUMNS,
+    "coils/coils": static._COIL_COLUMNS,
+    "coils/wire": designing._WIRE_COLUMNS,
+    "coils/nulling": static.NULLING_COLUMNS,
+    "coils/dynamic": feedback.DYNAMIC_COLUMNS,
+}
+
+
+def commands():
+    for name, command in typer.main.get_group(app).commands.items():
+        arguments = [own.name for own in command.params if own.param_type_name == "argument"]
+        yield from (f"argument {name} {place} {own}" for place, own in enumerate(arguments, 1))
+        for own in command.params:
+            yield from (f"flag {name} {flag}" for flag in (*own.opts, *own.secondary_opts) if flag[0] == "-")
+
+
+def settings(schema, path, sections):
+    if "$ref" in schema:
+        schema = sections[schema["$ref"].rpartition("/")[2]]
+    keys = schema.get("properties", {})
+    if "const" in keys.get("method", {}):
+        path += f"({keys['method']['const']})"
+    yield from (f"value {path} {value}" for value in schema.get("enum", ()))
+    for key, own in keys.items():
+        yield f"setting {path}.{key}"
+        # A section's default is those of its keys, which a later release may add to.
+        if "default" in own and "{" not in (default := json.dumps(to_jsonable_python(own["default"]))):
+            yield f"default {path}.{key} {default}"
+        yield from settings(own, f"{path}.{key}", sections)
+    inner = [
+        schema.get("items"),
+        schema.get("additionalProperties"),
+        *schema.get("patternProperties", {}).values(),
+    ]
+    for own in (*inner, *schema.get("anyOf", ()), *schema.get("oneOf", ())):
+        if isinstance(own, dict):
+            yield from settings(own, path, sections)
+
+
+def interface():
+    facts = {*commands(), *(f"name {name}" for name in onscalp.__all__)}
+    for name, model in CONFIGS.items():
+        schema = model.model_json_schema()
+        facts.update(settings(schema, name, schema.get("$defs", {})))
+    return facts | {f"column {name} {column}" for name, columns in COLUMNS.items() for column in columns}
+
+
+if __name__ == "__main__":
+    print("\n".join(sorted(interface())))
