@@ -1,5 +1,6 @@
 """Nolte's single shell: the sphere's lead field plus harmonics that fit it to a real skull."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,6 @@ from onscalp.physics.harmonics import from_sectoral, sectoral_slopes, solid_harm
 from onscalp.physics.sensors import SensorArray
 
 _WEAK_DEGREE = 5
-_POWERS = np.argwhere(np.indices((_WEAK_DEGREE + 1,) * 3).sum(axis=0) <= _WEAK_DEGREE).T
 
 
 class SingleShell(Conductor):
@@ -72,14 +72,20 @@ class SingleShell(Conductor):
         rng, middle = np.random.default_rng(0), self._surface.mean(axis=0)
         rays = rng.choice(self._surface, 2000) - middle
         points = middle + rays * 0.95 * rng.uniform(size=(len(rays), 1)) ** (1 / 3)
-        weak = weakest_directions(self.fields(points) * self.sensors.to_tesla)
+        weak = weakest_directions(self.fields(points.astype("f4")) * self.sensors.to_tesla.astype("f4"))
         outward = weak * ((points - middle) * weak).sum(axis=1, keepdims=True)
         return np.linalg.lstsq(_polynomials(self._scaled(points)).T, outward, rcond=None)[0].T
 
 
 def _polynomials(points: np.ndarray) -> np.ndarray:
     """Every monomial (term, n) of (n, 3) points up to `_WEAK_DEGREE`."""
-    powers = np.ones((_WEAK_DEGREE + 1, 3, len(points)), points.dtype)
-    for power in range(_WEAK_DEGREE):
-        np.multiply(powers[power], points.T, out=powers[power + 1])
-    return powers[_POWERS[0], 0] * powers[_POWERS[1], 1] * powers[_POWERS[2], 2]
+    x, y, z = points.T
+    terms = np.empty((math.comb(_WEAK_DEGREE + 3, 3), len(points)), points.dtype)
+    terms[0], end = 1, 1
+    for degree in range(1, _WEAK_DEGREE + 1):
+        # The last degree's terms end with those that lack x, and those end with the power of z.
+        last = end
+        for factor, count in ((x, degree * (degree + 1) // 2), (y, degree), (z, 1)):
+            np.multiply(terms[last - count : last], factor, out=terms[end : end + count])
+            end += count
+    return terms
