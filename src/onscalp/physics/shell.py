@@ -47,14 +47,16 @@ class SingleShell(Conductor):
         return directions, self._fields_along(points, directions)
 
     def strong_fields_through(self, points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        directions = self._strong_directions(points)
-        fields = self._sphere.fields_along(points, directions, matrix)
-        fields -= self._slopes(points, directions) @ (self._coefficients.astype(points.dtype) @ matrix)
-        return fields
+        return self._fields_along(points, self._strong_directions(points), matrix)
 
-    def _fields_along(self, points: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        fields = self._sphere.fields_along(points, directions)
-        fields -= self._slopes(points, directions) @ self._coefficients.astype(points.dtype)
+    def _fields_along(
+        self, points: np.ndarray, directions: np.ndarray, matrix: np.ndarray | None = None
+    ) -> np.ndarray:
+        fields = self._sphere.fields_along(points, directions, matrix)
+        coefficients = self._coefficients.astype(points.dtype)
+        fields -= self._slopes(points, directions) @ (
+            coefficients if matrix is None else coefficients @ matrix
+        )
         return fields
 
     def _slopes(self, points: np.ndarray, directions: np.ndarray) -> np.ndarray:
