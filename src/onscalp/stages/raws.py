@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from onscalp.stages.channels.detect import Signal
+from onscalp.stages.denoise.series import Series
 from onscalp.stages.epochs import Reader
 
 if TYPE_CHECKING:
@@ -12,7 +15,13 @@ if TYPE_CHECKING:
 
 def reader(raw: "BaseRaw", names: Sequence[str]) -> Reader:
     picks = [raw.ch_names.index(name) for name in names]
+    if not picks:
+        return lambda start, stop: np.empty((0, stop - start))
     return lambda start, stop: raw.get_data(picks, start, stop, verbose="error")
+
+
+def series_of(raw: "BaseRaw", names: Sequence[str]) -> Series:
+    return Series(reader(raw, names), int(raw.n_times), float(raw.info["sfreq"]))
 
 
 def bad_spans_s(raw: "BaseRaw") -> list[tuple[float, float]]:

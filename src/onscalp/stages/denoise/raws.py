@@ -9,21 +9,11 @@ import numpy as np
 
 from onscalp.errors import InputError
 from onscalp.physics.sensors import SensorArray
-from onscalp.stages.denoise.series import Series
 from onscalp.stages.denoise.stream import Stream
 from onscalp.stages.ingest.geometry import meg_names, system_of
-from onscalp.stages.raws import bad_spans_s
+from onscalp.stages.raws import bad_spans_s, series_of
 
 _SKIP = "bad_acq_skip"
-
-
-def series_of(raw: mne.io.BaseRaw, names: Sequence[str]) -> Series:
-    picks = [raw.ch_names.index(name) for name in names]
-
-    def read(start: int, stop: int) -> np.ndarray:
-        return raw.get_data(picks, start, stop, verbose="error") if picks else np.empty((0, stop - start))
-
-    return Series(read, int(raw.n_times), float(raw.info["sfreq"]))
 
 
 def _other_names(raw: mne.io.BaseRaw) -> list[str]:

@@ -10,10 +10,10 @@ from onscalp.physics.sensors import SensorArray
 from onscalp.stages.denoise import audit
 from onscalp.stages.denoise.dipoles import Ball
 from onscalp.stages.denoise.probes import signal_kept
-from onscalp.stages.denoise.series import Series, outside
+from onscalp.stages.denoise.series import outside
 from onscalp.stages.denoise.stream import GAP_LABEL, Stream
 from onscalp.stages.operator import Operator
-from onscalp.stages.raws import reader
+from onscalp.stages.raws import series_of
 from onscalp.stages.spectra import Spectra, segments, spectra
 from onscalp.study.records.audit import LOW_SIGNAL_KEPT, Attenuation, AuditRecord, Curves
 from onscalp.study.records.denoise import ChoiceRecord, DenoiseRecord, Probe, StepRecord
@@ -41,8 +41,7 @@ def describe(stream: Stream, chosen: str | None = None, choice: ChoiceRecord | N
 
 def cleaned_spectra(raw: "BaseRaw", names: Sequence[str]) -> Spectra:
     """Over the segments with the least of a bridged gap in them: a bridge has no noise at all."""
-    marks, sfreq = raw.annotations, raw.info["sfreq"]
-    series = Series(reader(raw, names), int(raw.n_times), sfreq)
+    marks, sfreq, series = raw.annotations, raw.info["sfreq"], series_of(raw, names)
     bridges = marks.description == GAP_LABEL
     starts = marks.onset[bridges] - raw.first_time
     gaps = series.spans(zip(starts, starts + marks.duration[bridges], strict=True))
