@@ -1,6 +1,5 @@
 from onscalp.study.compare.columns import TABLES
 from onscalp.study.compare.map_jobs import MapPlan
-from onscalp.study.records.maps import GROUP_MAPS, GROUP_MAPS_LOG, GROUP_MAPS_RECORD
 
 map_plan = MapPlan(plan)
 
@@ -9,10 +8,10 @@ rule group_maps:
     input:
         maps=map_plan.inputs,
     output:
-        maps=directory(GROUP_MAPS),
-        record=GROUP_MAPS_RECORD,
+        maps=directory(names.GROUP_MAPS),
+        record=names.GROUP_MAPS_RECORD,
     log:
-        GROUP_MAPS_LOG,
+        log_of("group_maps"),
     conda:
         "../environment.yml"
     threads: 1

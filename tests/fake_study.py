@@ -15,6 +15,7 @@ from onscalp.study.compare.map_jobs import map_jobs
 from onscalp.study.compare.maps import write_group_maps
 from onscalp.study.compare.tables import write_tables
 from onscalp.study.ingest.recording import Entry
+from onscalp.study.names import GROUP_MAPS, GROUP_MAPS_RECORD
 from onscalp.study.overview import Overview
 from onscalp.study.records.audit import AuditRecord, Curves
 from onscalp.study.records.channels import ChannelsRecord, save_spectra
@@ -22,7 +23,6 @@ from onscalp.study.records.denoise import DenoiseRecord, Probe, StepRecord
 from onscalp.study.records.dipole import DipoleRecord
 from onscalp.study.records.head import HeadRecord
 from onscalp.study.records.ingest import IngestRecord
-from onscalp.study.records.maps import GROUP_MAPS, GROUP_MAPS_RECORD
 from onscalp.study.records.peak import LocalPeak, PeakRecord, SignificanceRecord
 from onscalp.study.records.trials import TrialsRecord
 from onscalp.study.settings.pipeline import Settings

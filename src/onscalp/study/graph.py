@@ -37,6 +37,7 @@ STAGES = {
     "mne_sources": Stage("{stem}", names.MNE_SOURCES, ("head",)),
     "mne_map": Stage(names.ANALYSIS, names.MNE_MAP, ("beamform", "mne_sources")),
     "participant_report": Stage(_PARTICIPANT, names.PARTICIPANT_PAGE),
+    "group_maps": Stage("proc-{recipe}_desc-{analysis}", names.GROUP_MAPS_RECORD, ("beamform",)),
 }
 
 

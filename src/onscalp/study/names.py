@@ -63,6 +63,8 @@ MINIMUM_NORM = ANALYSIS + "_minimumnorm.json"
 MINIMUM_NORM_MAP = IN_MNI + "_tmap.nii.gz"
 DIPOLE = ANALYSIS + "_dipole.json"
 
+GROUP_MAPS = "group/proc-{recipe}_desc-{analysis}"
+GROUP_MAPS_RECORD = "work/proc-{recipe}_desc-{analysis}_maps.json"
 TABLE = "group/{table}.tsv"
 PARTICIPANT_PAGE = "sub-{subject}.html"
 STUDY_PAGE = "report.html"

@@ -97,4 +97,4 @@ class Overview(Record):
 
 
 # Made only when a later job asks for them, or made from the others.
-_NOT_POOLED = ("anatomy", "candidates", "choose", "mne_sources", "participant_report")
+_NOT_POOLED = ("anatomy", "candidates", "choose", "mne_sources", "participant_report", "group_maps")

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,7 +16,6 @@ from onscalp.study.ingest.discovery import Dataset
 from onscalp.study.ingest.recording import Entry
 from onscalp.study.motion import find_motion
 from onscalp.study.overview import Failure, Overview
-from onscalp.study.records.maps import GROUP_MAPS_LOG
 from onscalp.study.settings.analysis import EXTRAS
 from onscalp.study.settings.base import Names, Section, validate
 from onscalp.study.settings.pipeline import Settings
@@ -139,11 +137,6 @@ class Plan:
                         unit.entry.name if "{stem}" in spec.scope else Path(unit.path(spec.scope)).name
                     )
                     yield recording, stage, log, marker
-        pooled = product(self.settings.recipes, self.settings.analyses)
-        for recipe, analysis in pooled if self.invocation.level == "group" else ():
-            log = GROUP_MAPS_LOG.format(recipe=recipe, analysis=analysis)
-            if (marker := self.output_dir / graph.failure_marker(log)).exists():
-                yield f"proc-{recipe}_desc-{analysis}", "group_maps", log, marker
 
     @cached_property
     def _by_subject(self) -> dict[str, list[Entry]]:

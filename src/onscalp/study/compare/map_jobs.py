@@ -9,7 +9,6 @@ from onscalp.study.compare.exclusion import is_excluded
 from onscalp.study.overview import Overview
 from onscalp.study.plan import Plan
 from onscalp.study.records.base import Record
-from onscalp.study.records.maps import GROUP_MAPS, GROUP_MAPS_LOG, GROUP_MAPS_RECORD
 from onscalp.study.settings.analysis import SearchRegion
 
 
@@ -37,7 +36,7 @@ class MapJob(Record):
 def map_jobs(study: Overview) -> list[MapJob]:
     """One job for each recipe and analysis that has two maps or more, unless it has failed."""
     statistics, groups = study.settings.statistics, defaultdict(list)
-    for unit in sorted(study.done("beamform"), key=lambda unit: unit.entry.name):
+    for unit in sorted(study.done("group_maps"), key=lambda unit: unit.entry.name):
         if not is_excluded(entry := unit.entry, statistics.exclude):
             member = Member(
                 recording=entry.name, subject=entry.subject, site=entry.site, map=unit.path(names.MAP)
@@ -52,7 +51,7 @@ def map_jobs(study: Overview) -> list[MapJob]:
             **statistics.model_dump(include={"permutations", "seed"}),
         )
         for (analysis, recipe), members in sorted(groups.items())
-        if len(members) > 1 and not study.failed(GROUP_MAPS_LOG.format(recipe=recipe, analysis=analysis))
+        if len(members) > 1
     ]
 
 
@@ -74,5 +73,7 @@ class MapPlan:
 
     def outputs(self, _wildcards: Any = None) -> list[str]:
         return [
-            job.path(pattern) for job in self._jobs.values() for pattern in (GROUP_MAPS_RECORD, GROUP_MAPS)
+            job.path(pattern)
+            for job in self._jobs.values()
+            for pattern in (names.GROUP_MAPS_RECORD, names.GROUP_MAPS)
         ]

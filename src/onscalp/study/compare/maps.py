@@ -17,8 +17,9 @@ from onscalp.study.compare.map_jobs import MapJob, Member
 from onscalp.study.compare.map_store import Cell, CellStore, Grid, GridsDiffer
 from onscalp.study.compare.models import icc_obstacle
 from onscalp.study.compare.runs import Row, grouped, position
+from onscalp.study.names import GROUP_MAPS
 from onscalp.study.provenance import describe
-from onscalp.study.records.maps import GROUP_MAPS, ICC_MAPS, GroupMapsRecord, MapPair
+from onscalp.study.records.maps import ICC_MAPS, GroupMapsRecord, MapPair
 
 
 def write_group_maps(job: MapJob, folder: Path, destination: Path) -> GroupMapsRecord:

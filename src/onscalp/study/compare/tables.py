@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from onscalp.study import graph, names
 from onscalp.study.compare import listings, models, quality
 from onscalp.study.compare.columns import TABLES
 from onscalp.study.compare.ellipsoids import ellipsoid_rows
@@ -10,7 +11,7 @@ from onscalp.study.compare.reliability import reliability_rows
 from onscalp.study.compare.runs import Cohort, Row, cohorts, load_runs, not_significant
 from onscalp.study.compare.timecourses import Timecourses
 from onscalp.study.overview import Overview
-from onscalp.study.records.maps import GROUP_MAPS_LOG, GROUP_MAPS_RECORD, GroupMapsRecord
+from onscalp.study.records.maps import GroupMapsRecord
 from onscalp.study.tables import write_table
 
 
@@ -49,9 +50,9 @@ def write_tables(study: Overview, folder: Path, destination: Callable[[str], Pat
 def _group_maps(study: Overview, cohort: Cohort, folder: Path) -> GroupMapsRecord:
     if len(cohort.runs) < 2:
         return GroupMapsRecord()
-    if study.failed(GROUP_MAPS_LOG.format(**cohort.labels)):
+    if study.failed(graph.log("group_maps").format(**cohort.labels)):
         return GroupMapsRecord.lacking("the job that pools the maps failed, and failures.tsv says why")
-    return GroupMapsRecord.load(folder / GROUP_MAPS_RECORD.format(**cohort.labels))
+    return GroupMapsRecord.load(folder / names.GROUP_MAPS_RECORD.format(**cohort.labels))
 
 
 def _map_rows(cohort: Cohort, maps: GroupMapsRecord) -> Iterator[Row]:

@@ -2,9 +2,6 @@
 
 from onscalp.study.records.base import Record
 
-GROUP_MAPS = "group/proc-{recipe}_desc-{analysis}"
-GROUP_MAPS_RECORD = "work/proc-{recipe}_desc-{analysis}_maps.json"
-GROUP_MAPS_LOG = "logs/proc-{recipe}_desc-{analysis}_group_maps.log"
 ICC_MAPS = ("icc2_1", "icc2_1_low", "icc2_1_high", "icc3_1", "icc3_1_low", "icc3_1_high")
 
 
